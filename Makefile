@@ -1,0 +1,40 @@
+# Each target first installs what it needs into .venv, at the versions in constraints.txt.
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+
+.PHONY: reproduce lab test lint test-install test-browser bench notebooks
+
+reproduce: .venv/.jupyter
+	$(RUN) hwlib reproduce $(ARGS)
+
+lab: .venv/.jupyter
+	JUPYTER_PREFER_ENV_PATH=1 $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks $(ARGS)
+
+lint: .venv/.dev
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+test: lint
+	$(RUN) pytest
+	$(RUN) pytest --nbval --nbval-current-env notebooks
+
+test-install: .venv/.dev
+	$(RUN) pytest -m install
+
+test-browser: .venv/.dev
+	$(RUN) pytest -m browser
+
+bench: .venv/.jupyter .venv/.peers
+	$(RUN) hwlib reproduce benchmark --update-notebooks
+
+notebooks: .venv/.jupyter
+	$(RUN) hwlib reproduce --update-notebooks $(ARGS)
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hwlib needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.jupyter .venv/.dev .venv/.peers: .venv/.%: .venv/pyvenv.cfg pyproject.toml constraints.txt
+	$(RUN) pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@
