@@ -1,0 +1,1 @@
+"""What is to be solved: the model, the payoffs and the grids."""
