@@ -1,0 +1,93 @@
+"""Carry out a plan in a staging folder, and publish its results only if all of it worked."""
+
+import shutil
+import signal
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tqdm import tqdm
+
+import hwlib as hw
+from hwlib.cli.kernel import Kernels
+from hwlib.cli.plan import Plan
+from hwlib.study import files, scorecard
+from hwlib.study.chapters import CHAPTERS, SCORECARD
+
+
+def _compile() -> None:
+    """Fill the compile cache once, or every kernel would compile the same code."""
+    problem = hw.Problem(hw.Model(1, 0), hw.Call(1), 1)
+    hw.solve(problem, hw.Grid(hw.uniform_mesh(0, 2, 4), hw.uniform_mesh(0.1, 1, 4), 1))
+    hw.price(problem, 1, 0.1)
+
+
+def _execute(plan: Plan, stage: Path) -> None:
+    bar = tqdm(total=len(plan.notebooks), unit="notebook", disable=None, leave=False)
+
+    def positions() -> str:
+        return ", ".join(f"{name} at code cell {n}" for name, n in dict(kernels.cells).items())
+
+    kernels = Kernels(stage, lambda: bar.set_postfix_str(positions()))
+
+    def run(name: str) -> None:
+        start, folder = time.perf_counter(), "notebooks" if plan.update_notebooks else "executed"
+        settings = plan.notebooks.get(name, {})
+        files.write(stage / folder / f"{name}.ipynb", kernels.run(name, settings))
+        bar.update()
+        bar.write(f"{name}: done in {time.perf_counter() - start:.0f} s", file=sys.stderr)
+
+    with bar, ThreadPoolExecutor(plan.jobs) as pool:
+        try:
+            # Table 1 and the last chapters are long: starting with them keeps every core busy.
+            names = [name for name in reversed(plan.notebooks) if name != SCORECARD.name]
+            names.sort(key=lambda name: CHAPTERS[name].table != 1)
+            for future in as_completed([pool.submit(run, name) for name in names]):
+                future.result()
+            complete = len(scorecard.available(stage / "data")) == len(scorecard.FILES)
+            rescore = plan.on_record and complete and any(CHAPTERS[name].table for name in names)
+            if rescore or SCORECARD.name in plan.notebooks:
+                pool.submit(run, SCORECARD.name).result()
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(f" in {positions()}" if kernels.cells else "") from None
+        finally:
+            kernels.stop()
+
+
+def _publish(stage: Path, folder: Path) -> None:
+    before = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        for path in stage.glob("*/*"):
+            files.write(folder / path.relative_to(stage), path.read_bytes())
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def reproduce(plan: Plan) -> str:
+    """Run the plan, and return what to tell the user."""
+    plan.folder.mkdir(parents=True, exist_ok=True)
+    start = time.perf_counter()
+    with TemporaryDirectory(prefix=".hwlib-", dir=plan.folder) as temporary:
+        stage = Path(temporary)
+        (stage / "data").mkdir()
+        for number in scorecard.available(plan.folder / "data"):  # the scorecard needs all six
+            for name in scorecard.FILES[number]:
+                shutil.copy(plan.folder / "data" / f"{name}.csv", stage / "data")
+        print(
+            f"Running {len(plan.notebooks)} of the notebooks, up to {plan.jobs} at a time",
+            file=sys.stderr,
+        )
+        _compile()
+        _execute(plan, stage)
+        _publish(stage, plan.folder)
+
+    done = f"Wrote to {plan.folder.resolve()} in {time.perf_counter() - start:.0f} s."
+    if not plan.on_record:
+        return f"{done}\nThese are not the paper's parameters, so nothing is scored."
+    if not (numbers := scorecard.available(plan.folder / "data")):
+        return f"{done}\nThere is no table of the paper there to score."
+    summary = scorecard.summary(scorecard.scorecard(plan.folder / "data", partial=True))
+    return f"{done}\nScorecard of table {', '.join(map(str, numbers))}: {summary}"

@@ -1,0 +1,57 @@
+"""The package installed outside the checkout, in clean environments: `make test-install`."""
+
+import shutil
+import subprocess
+
+import pytest
+from helpers import ROOT, examples, foreign_kernel, python
+
+pytestmark = pytest.mark.install
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A git repository of the working tree, without its ignored files."""
+    copy = tmp_path / "source"
+    listing = subprocess.check_output(
+        ["git", "ls-files", "-co", "--exclude-standard"], cwd=ROOT, text=True
+    )
+    for name in listing.splitlines():
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "Snapshot"]):
+        subprocess.run(git + words, cwd=copy, check=True)
+    return copy
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_package_rebuilds_the_paper(origin, source, tmp_path):
+    if origin == "wheel":
+        python("-m", "build", "--outdir", tmp_path / "dist", source)
+        url = next(tmp_path.glob("dist/*.whl")).as_uri()
+    else:
+        url = f"git+{source.as_uri()}"
+    venv, work = tmp_path / "mon environnement é", tmp_path / "dossier vidé"
+    work.mkdir()
+    python("-m", "venv", venv)
+    there = {"cwd": work, "env": foreign_kernel(tmp_path / "jupyter") | {"PYTHONPATH": ""}}
+    own, command = (
+        {"executable": venv / "bin/python", **there},
+        {"executable": venv / "bin/hwlib", **there},
+    )
+    install = "-m", "pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt"
+
+    python(*install, f"hwlib @ {url}", **own)
+    code, shown = examples(ROOT / "README.md")[0]
+    assert python("-c", code, **own).stdout == shown
+    refused = python("reproduce", check=False, **command)
+    assert refused.returncode == 2
+    assert 'pip install ".[jupyter]"' in refused.stderr
+
+    python(*install, f"hwlib[jupyter] @ {url}", **own)
+    shutil.rmtree(source)
+    assert "71 of 80" in python("reproduce", **command).stdout
+    assert len(list(work.glob("figures/fig*.png"))) == 14
+    assert len(list(work.glob("data/table*.csv"))) == 6
