@@ -26,7 +26,10 @@ def lab(tmp_path):
     private = {f"JUPYTER_{kind}_DIR": str(tmp_path / f".{kind}") for kind in ("CONFIG", "DATA")}
     command = [
         *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
-        *(f"--port={port}", "--ServerApp.port_retries=0", "--LabApp.news_url=None"),
+        *(
+            f"--port={port}",
+            "--ServerApp.port_retries=0",
+        ),
         *(
             "--LabApp.extension_manager=readonly",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",

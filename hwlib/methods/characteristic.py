@@ -98,19 +98,41 @@ def _evolve(u: Array, rows: Array, stages: Array, steps: int, work: Array) -> No
 
 
 @kernel
+def _fill_rows(
+    parameters: tuple[float, ...], h: float, centre: int, tau: float, rows: Array
+) -> None:
+    """The rows of `_evolve`, on the mesh v = ln(variance) + scale sinh(h (j - centre))."""
+    xi, rho, drift, variance, scale = parameters
+    for j in range(len(rows)):
+        sinh = math.sinh(h * (j - centre))
+        cosh, y = math.sqrt(1 + sinh**2), variance * math.exp(min(scale * sinh, 300))
+        width = h * scale * cosh
+        moving = tau if 0 < j < len(rows) - 1 else 0.0  # at the ends, the variance stays put
+        diffusion, twist = xi**2 / (2 * width**2), rho * xi * math.sqrt(y) / (2 * width)
+        slope = (drift / width + twist - diffusion * h * sinh / cosh) / 2
+        rows[j, 0], rows[j, 1] = moving * (diffusion - slope), moving * (diffusion + slope)
+        rows[j, 2], rows[j, 3], rows[j, 4] = -moving * twist, moving * twist, tau * y / 2
+
+
+@kernel
 def _solve(
     u: Array, rows: Array, stages: Array, steps: int, centre: int, work: Array, out: Any
 ) -> None:
-    """out[n, panel] = phi at the nodes centre - 1 + n, for each panel of frequencies u."""
+    """out[:, panel] = phi at the centre, its change across that node, and tau phi_t there."""
+    lower, upper, _, twist, half_y = rows[centre]
     for panel in range(len(u)):
         zero = load(u, (panel,)) * 0.0
         for j in range(len(rows)):
             _put(work, 0, j, (zero + 1.0, zero))
         _evolve(u[panel], rows, stages, steps, work)
-        for n in range(3):
-            for lane in range(LANES):
-                value = work[0, centre - 1 + n, :, lane]
-                out[n, panel, lane] = complex(value[0], value[1])
+        for lane in range(LANES):
+            re, im, at = work[0, :, 0, lane], work[0, :, 1, lane], u[panel, lane]
+            phi = complex(re[centre], im[centre])
+            down = complex(re[centre - 1], im[centre - 1]) - phi
+            up = complex(re[centre + 1], im[centre + 1]) - phi
+            moved = lower * down + upper * up + 1j * twist * at * (up - down)
+            out[0, panel, lane], out[1, panel, lane] = phi, up - down
+            out[2, panel, lane] = moved - half_y * (at**2 + 0.25) * phi
 
 
 @cache
@@ -143,23 +165,16 @@ class Characteristic:
     def at_level(self, u: Array, level: int) -> Any:
         """phi, phi_v and phi_t at today's variance, for u of shape (panels, LANES)."""
         scale, below, above = self._domain
-        model, centre, h = self.model, below * level, _WIDTH / level
-        eta = h * np.arange(-centre, above * level + 1)
-        y = self.variance * np.exp(np.minimum(scale * np.sinh(eta), 300))
-        width = h * scale * np.cosh(eta)
-        diffusion = model.xi**2 / 2 / width**2
-        twist = model.rho * model.xi * np.sqrt(y) / (2 * width)
-        slope = (self.drift / width + twist) / 2 - diffusion * h * np.tanh(eta) / 2
-        rows = np.stack([diffusion - slope, diffusion + slope, -twist, twist, y / 2], axis=1)
-        rows[[0, -1], :4] = 0  # at the ends, the variance stays put
-
-        work = np.empty((2 + 3 * len(_STAGES), eta.size, 2, LANES))
-        near = np.empty((3, *u.shape), complex)
-        _solve(u, rows * (self.expiry / level), _STAGES, level, centre, work, near)
-        lower, upper, _, spin, half_y = rows[centre]
-        phi, across = near[1], near[2] - near[0]
-        rate = lower * (near[0] - phi) + upper * (near[2] - phi) + 1j * spin * u * across
-        return np.array([phi, across / (2 * h * scale), rate - half_y * (u**2 + 0.25) * phi])
+        centre, h, tau = below * level, _WIDTH / level, self.expiry / level
+        rows = np.empty((centre + above * level + 1, 5))
+        parameters = self.model.xi, self.model.rho, self.drift, float(self.variance), scale
+        _fill_rows(parameters, h, centre, tau, rows)
+        work = np.empty((2 + 3 * len(_STAGES), len(rows), 2, LANES))
+        values = np.empty((3, *u.shape), complex)
+        _solve(u, rows, _STAGES, level, centre, work, values)
+        values[1] /= 2 * h * scale
+        values[2] /= tau
+        return values
 
     def refinements(self, u: Array, active: Any) -> Iterator[tuple[Any, Array]]:
         """Ever better values on the panels u[active], each with how far phi has just moved.

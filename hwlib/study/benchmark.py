@@ -135,14 +135,15 @@ def _settings() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """Each contender's function, with every setting that is tried for it."""
     for tol in (10.0**-n for n in range(2, 10)):
         yield "hw.price", lambda *args, **options: hw.price(*args, **options).value, {"tol": tol}
-    for size, ratio in itertools.product((16, 32, 64, 128), (4, 16, 64)):
+    for size, ratio in itertools.product((16, 32, 64, 128, 256), (1, 2, 4)):
         yield "hw.solve_positive", _positive, {"size": size, "steps": ratio * size}
     for paths, steps in itertools.product((2_000, 20_000, 200_000), (16, 64)):
         yield "hw.monte_carlo", hw.monte_carlo, {"paths": paths, "steps": steps}
     shapes = ((1, 8, 1), (1, 4, 2), (2, 4, 1), (0.5, 8, 2))
     for n, shape in itertools.product((12, 25, 50, 100), shapes):
         grid = tuple(int(n * factor) for factor in shape)
-        yield "PyFENG", peers.pyfeng_sabr, {"grid": grid}
+        for zoom in (1, 2):
+            yield "PyFENG", peers.pyfeng_sabr, {"grid": grid, "zoom": zoom}
         for scheme, eps in itertools.product(("Hundsdorfer", "ModifiedCraigSneyd"), (1e-3, 1e-5)):
             yield "QuantLib", peers.quantlib_sabr, {"grid": grid, "scheme": scheme, "eps": eps}
 

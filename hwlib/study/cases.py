@@ -51,6 +51,11 @@ class Case:
         bottom, top = (np.vstack([start, side[:-1]]) for side in sides)
         return {"boundary": hw.Boundary(bottom=bottom, top=top)}
 
+    def seen_strike(self, n: int) -> float:
+        """The middle of the cell that holds the strike, which is where the mesh sees a jump."""
+        x = self.grid(n).x
+        return float(x[np.searchsorted(x, STRIKE, "right") - 1 :][:2].mean())
+
     def solve(self, grid: hw.Grid, variant: str = "text") -> hw.Solution:
         """Solve by the paper's scheme."""
         return hw.solve(self.problem, grid, **self.data(grid, variant))

@@ -76,6 +76,8 @@ def _sizes(value: Any, least: int) -> list[int]:
 def _parse(chapter: Chapter, name: str, value: Any) -> Any:
     if value is None and (SETTINGS | chapter.defaults)[name] is None:
         return None
+    if value is None:
+        raise ValueError(f"{name} has no value")
     if name == "output":
         if isinstance(value, bool) or not isinstance(value, str | int | Path) or value == "":
             raise ValueError(f"output must be a folder's path, got {value!r}")

@@ -52,26 +52,34 @@ def quantlib_sabr(
 ) -> float:
     """FdSabrVanillaEngine on (steps, price nodes, volatility nodes), cut off at probability eps.
 
-    It needs beta < 1; with the forward scaled to 1, a beta just under 1 changes nothing else.
+    It needs beta < 1; with the forward scaled to 1, 0.999 moves a price by a few
+    millionths of the spot, and anything nearer to 1 makes its set-up several times slower.
     """
     scale, strike, call = _sabr(problem, spot)
     ql, option, flat = _quantlib_option(strike, call)
     model, root = problem.model, math.sqrt(problem.expiry)  # time is scaled to one year
-    sabr = 1.0, math.sqrt(variance) * root, 1 - 1e-4, model.xi / 2 * root, model.rho
+    sabr = 1.0, math.sqrt(variance) * root, 0.999, model.xi / 2 * root, model.rho
     method = getattr(ql.FdmSchemeDesc, scheme)()
     option.setPricingEngine(ql.FdSabrVanillaEngine(*sabr, flat, *grid, 0, 1.0, eps, method))
     return float(scale * option.NPV())
 
 
-def pyfeng_sabr(problem: hw.Problem, spot: float, variance: float, grid: tuple[int, ...]) -> float:
-    """PyFENG's SabrFinDiff on (steps, price intervals, volatility intervals)."""
+def pyfeng_sabr(
+    problem: hw.Problem, spot: float, variance: float, grid: tuple[int, ...], zoom: float
+) -> float:
+    """PyFENG's SabrFinDiff on (steps, price intervals, volatility intervals).
+
+    Its mesh ends at a volatility of about 1. Slowing time by zoom^2 gives the same problem with
+    volatilities `zoom` times smaller, which moves that end away.
+    """
     scale, strike, call = _sabr(problem, spot)
     model = problem.model
     solver = _peer("pyfeng").SabrFinDiff(
-        math.sqrt(variance), vov=model.xi / 2, rho=model.rho, beta=1.0, n_grid=grid
+        math.sqrt(variance) / zoom, vov=model.xi / 2 / zoom, rho=model.rho, beta=1.0, n_grid=grid
     )
     return float(
-        scale * np.squeeze(solver.price(strike, 1.0, problem.expiry, cp=1 if call else -1))
+        scale
+        * np.squeeze(solver.price(strike, 1.0, problem.expiry * zoom**2, cp=1 if call else -1))
     )
 
 
