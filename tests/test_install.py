@@ -32,7 +32,7 @@ def test_installed_package_rebuilds_the_paper(origin, source, tmp_path):
         python("-m", "build", "--outdir", tmp_path / "dist", source)
         url = next(tmp_path.glob("dist/*.whl")).as_uri()
     else:
-        url = f"git+{source.as_uri()}"
+        url = f"git+file://localhost{source}"  # pip before 24 needs a host
     venv, work = tmp_path / "mon environnement é", tmp_path / "dossier vidé"
     work.mkdir()
     python("-m", "venv", venv)

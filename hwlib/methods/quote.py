@@ -12,7 +12,9 @@ from hwlib.problem.checks import Array
 from hwlib.problem.model import Problem
 from hwlib.problem.payoffs import Call, Put
 
-_FORMATS = {"value": ".8g", "error": ".1e"}
+_FORMATS = {"error": ".1e"} | dict.fromkeys(
+    ["delta", "gamma", "vega", "theta", "implied_volatility"], ".5g"
+)
 _ROWS_SHOWN = 20
 
 
@@ -73,7 +75,7 @@ class Price:
         return [
             [name]
             + [
-                "none" if np.isnan(v) else format(v + 0.0, _FORMATS.get(name, ".5g"))
+                "none" if np.isnan(v) else format(v + 0.0, _FORMATS.get(name, ".8g"))
                 for v in values[:_ROWS_SHOWN]
             ]
             + cut

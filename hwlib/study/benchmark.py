@@ -35,6 +35,18 @@ def _best(work: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float
     return dict(zip(work, np.min(times, axis=0), strict=True))
 
 
+def _traffic(nodes: int, steps: int) -> Callable[[], None]:
+    """The memory traffic of `steps` steps alone: update a grid twice, and read two others."""
+    u, first, second = np.ones((3, nodes, nodes))
+
+    def run() -> None:
+        for _ in range(steps):
+            np.add(u, first, out=u)
+            np.add(u, second, out=u)
+
+    return run
+
+
 def targets(model: hw.Model, small: int, large: int, rounds: int = 5) -> pd.DataFrame:
     """The speed targets: our time, the other's, and the ratio beside its goal."""
     case, steps, few = cases.tp1(model), 2 * small, 8
@@ -44,6 +56,7 @@ def targets(model: hw.Model, small: int, large: int, rounds: int = 5) -> pd.Data
             "one": partial(solve, case.grid(small)),
             "two": partial(solve, case.grid(small), threads=2),
             "large": partial(solve, case.grid(large, steps)),
+            "traffic": _traffic(large + 1, steps),
             "lapack": peers.lapack_step(small + 1),
             "short": partial(peers.quantlib_douglas, small + 1, few),
             "long": partial(peers.quantlib_douglas, small + 1, 4 * few),
@@ -55,7 +68,7 @@ def targets(model: hw.Model, small: int, large: int, rounds: int = 5) -> pd.Data
     ns = {name: 1e9 * value / (small + 1) ** 2 for name, value in seconds.items()}
     one, two, unit = ns["one"] / steps, ns["two"] / steps, "ns per node and step"
     douglas = (ns["long"] - ns["short"]) / (3 * few)  # without its set-up, though ours counts
-    big = 1e9 * seconds["large"] / (large + 1) ** 2 / steps
+    big, traffic = (1e9 * seconds[name] / (large + 1) ** 2 / steps for name in ("large", "traffic"))
     table = pd.DataFrame(
         [
             ("solve, 1 thread", "2 dgttrs", unit, one, ns["lapack"], 12),
@@ -70,11 +83,12 @@ def targets(model: hw.Model, small: int, large: int, rounds: int = 5) -> pd.Data
                 20,
             ),
             (f"solve at {large}", f"solve at {small}", unit, big, one, 1 / 1.5),
+            (f"solve at {large}", "its memory traffic alone", unit, big, traffic, np.nan),
         ],
         columns=["work", "beside", "unit", "ours", "theirs", "target"],
     )
     table.insert(5, "speedup", table.theirs / table.ours)
-    return table.assign(met=table.speedup >= table.target)
+    return table.assign(met=(table.speedup >= table.target).where(table.target.notna()))
 
 
 def memory(model: hw.Model, sizes: list[int]) -> pd.DataFrame:
