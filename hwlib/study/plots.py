@@ -173,7 +173,7 @@ def convergence(table: pd.DataFrame, label: str, printed: pd.DataFrame | None) -
         log_log(table, "size", norm, (label, _NORM_LABELS[norm]), ax)
         sizes = table["size"].unique()
         slope = 0.6 * table[norm][table["size"] == sizes[0]].min() * sizes[0] / sizes
-        ax.loglog(sizes, slope, ":", color="grey", label="first order")
+        ax.plot(sizes, slope, ":", color="grey", label="first order")
         if printed is not None:
             points = printed[printed.quantity == norm]
             ax.scatter(

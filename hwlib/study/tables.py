@@ -48,7 +48,8 @@ def table1(
         solver(case.problem, case.grid(2), **data(case.grid(2), variant))
         for size in sizes:
             grid = case.grid(size, steps)
-            solution, seconds = timed(partial(solver, case.problem, grid, **data(grid, variant)))
+            run = partial(solver, case.problem, grid, **data(grid, variant))
+            solution, seconds = timed(run, 0.25)
             error = hw.max_norm(case.error(solution))
             rows.append(
                 {

@@ -12,7 +12,7 @@ from hwlib.study.frames import cores
 
 
 def timed(
-    function: Callable[[], Any], budget: float = 0.1, clock: Callable[[], float] = time.process_time
+    function: Callable[[], Any], budget: float, clock: Callable[[], float] = time.process_time
 ) -> tuple[Any, float]:
     """The result and the least time of as many calls as start within `budget` seconds."""
     best, deadline = float("inf"), time.perf_counter() + budget
