@@ -10,6 +10,7 @@ from hwlib.problem.checks import Array
 
 STRIKE = 57.0
 NEAR_STRIKE = (0.9 * STRIKE, 1.1 * STRIKE)
+STRIKE_FOCUS = (STRIKE, STRIKE / 5)  # the centre and width of Table 5's sinh mesh
 PAYOFFS: dict[str, hw.Payoff] = {
     "call": hw.Call(STRIKE),
     "put": hw.Put(STRIKE),
@@ -117,7 +118,7 @@ def tp1(model: hw.Model, payoff: str = "call", **box: Any) -> Case:
 
 def tp2(model: hw.Model, sinh: bool = True) -> Case:
     """TP2: the digital, on Table 5's sinh mesh or a uniform one."""
-    return tp1(model, "digital", Y=0.36, focus=(STRIKE, STRIKE / 5) if sinh else None)
+    return tp1(model, "digital", Y=0.36, focus=STRIKE_FOCUS if sinh else None)
 
 
 def tp3(model: hw.Model) -> Case:

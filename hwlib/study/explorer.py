@@ -13,7 +13,7 @@ import hwlib as hw
 from hwlib.study import cases, model_gap, plots
 
 _SCHEMES: dict[str, Any] = {"paper": hw.solve, "positive": hw.solve_positive}
-_MESHES = {"uniform": None, "sinh": (cases.STRIKE, cases.STRIKE / 5)}
+_MESHES = {"uniform": None, "sinh": cases.STRIKE_FOCUS}
 _SLIDERS = {
     "rho": ("ρ", -1, 1, 0.05),
     "xi": ("ξ", 0, 3, 0.05),

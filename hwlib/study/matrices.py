@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 import hwlib as hw
 from hwlib.methods import operators
+from hwlib.methods.boundary import box_data
 from hwlib.problem.checks import Array
 from hwlib.study.cases import Case
 
@@ -68,13 +69,12 @@ def propagator(model: hw.Model, grid: hw.Grid, tau: float) -> Array:
 def solve(case: Case, grid: hw.Grid, corrections: bool) -> hw.Solution:
     """The paper's scheme; without `corrections`, each sweep ends with the data on all sides."""
     problem, data = case.problem, case.data(grid)
-    tau = problem.expiry / grid.steps
+    initial, sides, sample = box_data(problem, grid, data.get("boundary"), data.get("source"), 8)
+    u, tau = initial.copy(), problem.expiry / grid.steps
     e1, e2, explicit = step(problem.model, grid, tau)
     sweep_x, sweep_y = splu(e1).solve, splu(e2).solve
-    u = problem.payoff(grid.x)[:, None] + 0 * grid.y
-    sides = data.get("boundary", hw.Boundary()).tabulate(problem, grid)
-    for k, (left, right, bottom, top) in enumerate(zip(*sides, strict=True), 1):
-        half = tau / 2 * data["source"](grid.x[:, None], grid.y, k * tau) if "source" in data else 0
+    for k, (left, right, bottom, top) in enumerate(zip(*sides, strict=True)):
+        half = tau / 2 * sample(k) if sample else 0
         u += half
         u[0], u[-1] = left, right
         u = sweep_x(u.ravel()).reshape(grid.shape)

@@ -74,7 +74,7 @@ def growing_box(
         values = []
         for n in (size, 2 * size):
             x, y = (
-                hw.sinh_mesh(0, X, n, STRIKE, STRIKE / 5),
+                hw.sinh_mesh(0, X, n, *cases.STRIKE_FOCUS),
                 hw.sinh_mesh(0.01, Y, n, 0.01, variance),
             )
             values.append(hw.solve(problem, hw.Grid(x, y, 2 * n))(STRIKE, variance))

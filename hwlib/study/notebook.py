@@ -95,9 +95,10 @@ class Run:
         """Save this notebook's table of the paper, and show both variants."""
         self.save(f"table{self.number}", table)
         if self.on_record and self.number:
+            card = scorecard.score(self.number, table)
             say("**As published.** The paper's values are in brackets.")
-            show(scorecard.beside(self.number, table))
-            say(scorecard.summary(scorecard.score(self.number, table)))
+            show(scorecard.beside(card))
+            say(scorecard.summary(card))
         else:
             say("**With the choices of the published tables.**")
             show(table[table.variant == "published"].drop(columns="variant"))

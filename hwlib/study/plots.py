@@ -153,7 +153,7 @@ def log_log(table: pd.DataFrame, x: str, y: str, labels: tuple[str, str], ax: An
     """Column y against column x, with a line for each value of the column `series`."""
     ax = ax or panels()[0]
     for series, run in table.groupby("series", sort=False):
-        ax.loglog(run[x], run[y], marker=".", label=str(series).replace("rho_", r"$\rho$ = "))
+        ax.loglog(run[x], run[y], marker=".", label=series)
     for axis, column in ((ax.xaxis, x), (ax.yaxis, y)):
         if table[column].max() < 200 * table[column].min():  # too few decades to label them alone
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -168,6 +168,7 @@ def log_log(table: pd.DataFrame, x: str, y: str, labels: tuple[str, str], ax: An
 def convergence(table: pd.DataFrame, label: str, printed: pd.DataFrame | None) -> Any:
     """A panel a norm: the published variant, a first-order slope, and the printed values."""
     table = table[table.variant == "published"]
+    table = table.assign(series=table.series.str.replace("rho_", r"$\rho$ = "))
     norms = [norm for norm in _NORM_LABELS if norm in table]
     for norm, ax in zip(norms, panels(len(norms)), strict=True):
         log_log(table, "size", norm, (label, _NORM_LABELS[norm]), ax)

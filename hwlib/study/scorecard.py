@@ -96,9 +96,8 @@ def summary(card: pd.DataFrame) -> str:
     return f"{counts(card[errors], 'errors')} {counts(card[rates], 'rates')}"
 
 
-def beside(number: int, table: pd.DataFrame) -> pd.DataFrame:
-    """The published variant to one more digit than was printed, each with the printed value."""
-    card = score(number, table)
+def beside(card: pd.DataFrame) -> pd.DataFrame:
+    """One scored table, to one more digit than was printed, each with the printed value."""
 
     def cell(printed: str, computed: float, verdict: str) -> str:
         digits, _, exponent = printed.partition("e")

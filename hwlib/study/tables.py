@@ -33,11 +33,12 @@ def with_rates(rows: Any, by: Sequence[str] = ("variant", "series")) -> pd.DataF
 
 
 def table1(
-    model: hw.Model, sizes: Sequence[int], steps: int, variant: str
+    model: hw.Model, sizes: Sequence[int], steps: int, variant: str, budget: float = 0.25
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Both schemes' convergence in space, and their CPU times without compilation.
 
-    `cpu` is the time relative to the splitting scheme on the coarsest grid.
+    `cpu` is the time relative to the splitting scheme on the coarsest grid. A quick solve is
+    repeated for `budget` seconds; with 0, each runs once.
     """
     case, rows = cases.manufactured(model), []
     schemes: dict[str, Any] = {
@@ -49,7 +50,7 @@ def table1(
         for size in sizes:
             grid = case.grid(size, steps)
             run = partial(solver, case.problem, grid, **data(grid, variant))
-            solution, seconds = timed(run, 0.25)
+            solution, seconds = timed(run, budget)
             error = hw.max_norm(case.error(solution))
             rows.append(
                 {
